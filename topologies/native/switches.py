@@ -2,6 +2,7 @@
 
 import json
 import re
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +13,7 @@ from topologies.nodes import BareSwitch
 from topologies.processes import hurry, run
 
 _ARGUMENTS_A_CALL = 1000  # a command line has a limit
+_CORES_COUNTED_AT = 10.0  # seconds after boot
 
 
 class KernelSwitch(BareSwitch):
@@ -31,6 +33,9 @@ class KernelSwitch(BareSwitch):
 
 
 def make(switches: list[KernelSwitch]) -> None:
+    # Open vSwitch 3.1 counts no cores this soon after boot. It then gives the kernel no handler to pass frames
+    # to, and all are lost for as long as the datapath lives.
+    time.sleep(max(0.0, _CORES_COUNTED_AT - time.monotonic()))
     _in_batches([argument for switch in switches for argument in switch.creation()])
     # ovs-vsctl succeeds even if the kernel has refused a port.
     listed = json.loads(run("ovs-vsctl", "--format=json", "--columns=name,ofport,error", "list", "Interface"))

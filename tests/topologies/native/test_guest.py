@@ -61,12 +61,7 @@ exit
 
 @pytest.fixture(scope="module")
 def guest(boot):
-    try:
-        return boot(PLAN, TYPED)
-    except AssertionError as failure:
-        if "no ping crosses the idle network" not in str(failure):
-            raise
-        pytest.xfail("the native network came up dead: the known fault in docs/native.md")
+    return boot(PLAN, TYPED)
 
 
 def summary_of(folder):
