@@ -154,18 +154,17 @@ def list_choices() -> None:
 @app.command()
 def doctor() -> None:
     """Check that this machine can emulate, and say what is missing."""
-    from topologies.requirements import checks, native_checks
+    from topologies.requirements import Check, checks, native_checks
 
-    found = checks()
-    for check in found:
-        print(f"{'ok' if check.ok else 'MISSING':8}{check.name:14}{check.detail}")
-    if not all(check.ok for check in found):
+    def passes(found: list[Check], lacking: str) -> bool:
+        for check in found:
+            print(f"{'ok' if check.ok else lacking:8}{check.name:14}{check.detail}")
+        return all(check.ok for check in found)
+
+    if not passes(checks(), "MISSING"):
         print("This machine cannot emulate yet. `--engine sim` needs none of this.")
         raise typer.Exit(1)
-    native = native_checks()
-    for check in native:
-        print(f"{'ok' if check.ok else 'no':8}{check.name:14}{check.detail}")
-    if all(check.ok for check in native):
+    if passes(native_checks(), "no"):
         print("This machine can emulate, with either back end.")
     else:
         print("This machine can emulate. It cannot run emulation.backend=native, which is optional.")

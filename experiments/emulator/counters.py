@@ -1,7 +1,6 @@
 """What the switch and the hosts' kernels counted, read without the controller's help."""
 
 import re
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,9 +19,7 @@ class Counters(NamedTuple):
 
 
 def read(testbed: Testbed) -> Counters:
-    flows = testbed.network.dump_flows()
-    with suppress(OSError):  # a full disk
-        (testbed.logs / "flows.txt").write_text(flows)
+    flows = testbed.log_flows()
     by_site = {counted: [0] * testbed.layout.sites for counted in pipeline.Counted}
     origin_fetches = table_misses = entries = 0
     for found in _RULE.finditer(flows):

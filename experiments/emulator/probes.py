@@ -51,7 +51,7 @@ class Prober:
             probe.measured_ms - probe.configured_ms for probe in probes if probe.measured_ms is not None
         ]
         if not excess and not any(link.loss for link in self._testbed.layout.links):
-            (self._testbed.logs / "flows.txt").write_text(self._testbed.network.dump_flows())
+            self._testbed.log_flows()
             raise CachebedError("no ping crosses the idle network; the switch's rules and log are in logs/")
         # Not the median: a busy moment now would make every link too short for the whole run.
         idle_ms = sorted(excess)[len(excess) // 4] if excess else 0.0

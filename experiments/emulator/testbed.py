@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+from contextlib import suppress
 
 from controller.service import DRIVER_SOCKET
 from edge_apps.control_link import ControlLink
@@ -54,6 +55,13 @@ class Testbed:
         """A command for the shell."""
         switch, prefix = self.network.switch_of(site), addresses.site_prefix(site)[0]
         return f"sh ovs-ofctl dump-flows {switch} table={table},ip,nw_src={prefix}/24"
+
+    def log_flows(self) -> str:
+        """The switches' rules with their counters, which also go to the logs."""
+        flows = self.network.dump_flows()
+        with suppress(OSError):  # a full disk
+            (self.logs / "flows.txt").write_text(flows)
+        return flows
 
     async def suffer(self, fault: Fault) -> None:
         if fault.link:

@@ -101,13 +101,10 @@ def headline(sweep: Sweep) -> list[str]:
         winners: dict[str, list[str]] = {}
         for best, _ in view.contests():
             value = what.write(best[field], best[field + SUFFIX])
-            winners.setdefault(label(best, apart), []).append(
-                f"{label(best, view.rivals)} at {best[x]} ({value})"
-            )
-        return [
-            f"{what.heading}{f', {where},' if where else ''} is {view.spec.best} with {'; '.join(each)}."
-            for where, each in winners.items()
-        ]
+            where = label(best, apart)
+            subject = f"{what.heading}, {where}," if where else what.heading
+            winners.setdefault(subject, []).append(f"{label(best, view.rivals)} at {best[x]} ({value})")
+        return [f"{subject} is {view.spec.best} with {'; '.join(each)}." for subject, each in winners.items()]
     ranked = sorted((row for row in view.rows if row[field] is not None), key=lambda row: row[field])
     keys = _differing(sweep, view.rows) or [x]
     low, high = (
@@ -115,7 +112,8 @@ def headline(sweep: Sweep) -> list[str]:
         for row in (ranked[0], ranked[-1])
     )
     among = "" if len(view.rows) == len(sweep.means) else " in the first figure"
-    return [f"{what.heading}{among} {f'goes from {low} to {high}' if len(ranked) > 1 else f'is {low}'}."]
+    finding = f"goes from {low} to {high}" if len(ranked) > 1 else f"is {low}"
+    return [f"{what.heading}{among} {finding}."]
 
 
 def table(sweep: Sweep) -> list[list[str]]:

@@ -33,8 +33,8 @@ class KernelSwitch(BareSwitch):
 
 
 def make(switches: list[KernelSwitch]) -> None:
-    # Open vSwitch 3.1 counts no cores this soon after boot. It then gives the kernel no handler to pass frames
-    # to, and all are lost for as long as the datapath lives.
+    # Open vSwitch 3.1 counts no cores this soon after boot. It then gives the kernel no handler to pass
+    # frames to, and all are lost for as long as the datapath lives.
     time.sleep(max(0.0, _CORES_COUNTED_AT - time.monotonic()))
     _in_batches([argument for switch in switches for argument in switch.creation()])
     # ovs-vsctl succeeds even if the kernel has refused a port.

@@ -51,9 +51,8 @@ def furthest_from(vectors: NDArray[np.floating[Any]], first: NDArray[np.int64]) 
     as_candidate = np.column_stack([-2 * points, ones, squares])[pool]
     newest = np.array(first)
     starts = range(0, types, BLOCK)
-    sums: list[NDArray[np.float64]] = [
-        np.zeros((min(BLOCK, types - start), left)) for start in starts
-    ]  # from each type to the pool
+    # Summed distances from each type to the pool.
+    sums: list[NDArray[np.float64]] = [np.zeros((min(BLOCK, types - start), left)) for start in starts]
     taken = np.zeros(left)  # -inf where taken
     while left:
         for start, block in zip(starts, sums, strict=True):

@@ -88,16 +88,15 @@ def test_the_loops_that_keep_cores_awake_give_way_and_end(monkeypatch):
         assert loops == []
 
 
-def test_a_network_that_carries_nothing_ends_the_run_before_it_measures(tmp_path, monkeypatch):
+def test_a_network_that_carries_nothing_ends_the_run_before_it_measures(monkeypatch):
     async def lost(self, number):
         return probes(error=None)[0]
 
     monkeypatch.setattr(Prober, "_send", lost)
-    testbed = Mock(logs=tmp_path, layout=Mock(links=[Mock(loss=0)]), job=Mock(seed=1))
-    testbed.network.dump_flows.return_value = "rules"
+    testbed = Mock(layout=Mock(links=[Mock(loss=0)]), job=Mock(seed=1))
     with pytest.raises(CachebedError, match="no ping crosses the idle network"):
         asyncio.run(Prober(testbed).calibrate())
-    assert (tmp_path / "flows.txt").read_text() == "rules"
+    testbed.log_flows.assert_called_once()
 
 
 @pytest.mark.root

@@ -1,4 +1,4 @@
-"""The native back end never runs without its delay."""
+"""The native back end never runs without its delay, or on a switch that loses everything."""
 
 import os
 from types import SimpleNamespace
@@ -9,7 +9,7 @@ from caching.errors import CachebedError
 from experiments import loading, runner
 from experiments.progress import Progress
 from topologies import requirements
-from topologies.native import links
+from topologies.native import links, switches
 
 
 @pytest.fixture
@@ -40,3 +40,13 @@ def test_a_long_fast_link_has_room_for_the_frames_on_it():
         *["netem", "delay", "50000.000us", "loss", "0.5000000%"],
         *["rate", "10000000000bit", "limit", str(1000 + 41_281)],
     ]
+
+
+@pytest.mark.parametrize(("since_boot", "made_at"), [(6.5, 10), (10, 10), (3600, 3600)])
+def test_no_bridge_is_made_before_the_switch_can_count_cores(monkeypatch, since_boot, made_at):
+    clock, made = [since_boot], []
+    monkeypatch.setattr(switches, "time", SimpleNamespace(monotonic=lambda: sum(clock), sleep=clock.append))
+    monkeypatch.setattr(switches, "_in_batches", lambda arguments: made.append(sum(clock)))
+    monkeypatch.setattr(switches, "run", lambda *command: '{"data": []}')
+    switches.make([])
+    assert made == [made_at]
